@@ -2,6 +2,7 @@
 
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 
 import dask
 import pytest
@@ -59,7 +60,8 @@ def test_a_cluster_changes_nothing_even_if_a_worker_stops(alone, mimo_json):
                 if not busy:
                     key, nanny = next(iter(cluster.workers.items()))
                     busy.append(len(cluster.scheduler.workers[nanny.worker_address].processing))
-                    cluster.sync(cluster.workers.pop(key).close, timeout=0.1)
+                    with suppress(TimeoutError):  # older versions raise it once they have to kill
+                        cluster.sync(cluster.workers.pop(key).close, timeout=0.1)
 
             found = JOBS["robust"](seed=3, executor=executor, progress=stop_one)
         assert (busy[0] > 0, len(cluster.scheduler.workers)) == (True, 1)
