@@ -137,17 +137,17 @@ class Study(Tabulated):
 
     def files(self, export: Sequence[str] = ()) -> tuple[dict[str, str | bytes], tuple[str, ...]]:
         """Return the contents of the files by their names, and any warnings."""
-        formats, report, results = export_formats(export), self.rendering(), self.to_dict()
-        results["warnings"] += report.warnings
+        formats, report = export_formats(export), self.rendering()
+        warnings = report.warnings
         # An earlier study's controller must not stay beside a report that recommends none.
         none = f"# This study recommends no controller; its report says why.\nformat = {FORMAT}\n"
         with ThreadPoolExecutor(1) as pool:  # Typst works outside the interpreter
-            pdf, html = pool.submit(report.pdf), report.html()
+            pdf, html, results = pool.submit(report.pdf), report.html(), self.to_dict()
+        results["warnings"] += warnings
         settings = self.recommended.controller_file() if self.recommended else none
         contents: tuple[str | bytes, ...] = (html, pdf.result(), to_json(results), settings)
-        return dict(zip(STUDY_FILES, contents, strict=True)) | exported(
-            report.document, formats
-        ), report.warnings
+        files = dict(zip(STUDY_FILES, contents, strict=True))
+        return files | exported(report.document, formats), warnings
 
     def save(self, folder: Place, *, export: Sequence[str] = ()) -> tuple[str, ...]:
         """Write report.html, report.pdf, results.json and controller.toml; return any warnings.
