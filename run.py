@@ -16,14 +16,12 @@ ROOT = Path(__file__).resolve().parent
 FOLDER = ROOT / ".venv"
 SCRIPTS = FOLDER / ("Scripts" if os.name == "nt" else "bin")
 PYTHON = str(SCRIPTS / ("python.exe" if os.name == "nt" else "python"))
+PYTEST = [PYTHON, "-m", "pytest", "-n", "auto", "--maxprocesses", "4", "--dist", "worksteal"]
 
 # For each task: the extras that it needs, and its commands.
 TASKS = {
     "study": ("", [[PYTHON, "-m", "mimosuite", "study", "three-tank"]]),
-    "test": (
-        "[test]",
-        [[PYTHON, "-m", "pytest", "-n", "auto", "--maxprocesses", "4", "--dist", "worksteal"]],
-    ),
+    "test": ("[test]", [PYTEST]),
     "lint": (
         "[test,lint]",
         [
@@ -33,7 +31,10 @@ TASKS = {
             [str(SCRIPTS / "lint-imports")],
         ],
     ),
-    "examples": ("", [[PYTHON, "examples/two_supervised_loops.py"]]),
+    "examples": (
+        "[test]",
+        [[*PYTEST, "-m", "manual"], [PYTHON, "examples/two_supervised_loops.py"]],
+    ),
     "site": ("[docs]", [[PYTHON, "-m", "mkdocs", "build"]]),
     "installed": ("", [[PYTHON, ".ci/installed.py"]]),
     "benchmark": (

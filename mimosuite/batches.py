@@ -209,7 +209,8 @@ def batch(
             )
             if progress:
                 progress("Cases", k, len(tasks))
-    found = Batch(title=plan.title or plant.title, cases=tuple(done.values()), notes=notes)
+    outcomes = tuple(_flagged(case, out / case.folder) for case in done.values())
+    found = Batch(title=plan.title or plant.title, cases=outcomes, notes=notes)
     records = [asdict(case) for case in found.cases]
     links = [
         None if case.status == "failed" else f"{case.folder}/report.html" for case in found.cases
@@ -223,6 +224,14 @@ def batch(
         }
     )
     return found
+
+
+def _flagged(case: Case, folder: Path) -> Case:
+    """Keep an earlier report from passing for that of a row which has now failed."""
+    with suppress(OSError):
+        if case.status == "failed" and (folder / _RECORD).is_file():
+            return replace(case, message=f"{case.message} Its folder holds an earlier report.")
+    return case
 
 
 def _written(folder: Path, case: Case, files: Mapping[str, str | bytes], fingerprint: str) -> Case:

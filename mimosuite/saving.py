@@ -59,7 +59,7 @@ def export(result: Tabulated, folder: Place, formats: str | Sequence[str] = "svg
 
 
 def save_csv(simulation: "Simulation", path: Place) -> None:
-    """Write a run's outputs, set points, inputs and states at 2,001 evenly spaced times."""
+    """Write a run's outputs, set points, inputs and states at 2,001 or more even times."""
     write_files({Path(path): csv_text(simulation.response.sampled())})
 
 

@@ -124,10 +124,12 @@ def _run(run: Simulation, label: str) -> Iterator[Block]:
     yield from run.metric_tables()
 
 
-def _controller(loop: ClosedLoop, checks: Robustness | None) -> Iterator[Block]:
+def _controller(
+    loop: ClosedLoop, checks: Robustness | None, heading: str = "Controller"
+) -> Iterator[Block]:
     """Give a controller that came from the user, and the plant that it was put on."""
     if loop.controller.closed:
-        yield Heading("Controller")
+        yield Heading(heading)
         yield from structure_figures(loop.controller)
         yield loop.controller.settings_table(loop.point.plant)
         yield from loop.controller.tables()[1:]
@@ -319,7 +321,7 @@ def supervision_document(found: Supervision) -> Document:
         responses(curves, "Outputs (left) and inputs (right)."),
         Paragraph(verification.agreement_text([found.simulation])),
         *designs.scenario_section(loop.point.plant, loop.scenario),
-        *_controller(loop, None),
+        *_controller(loop, None, "The controller at the start"),
         Heading("Sources"),
         Items(
             (sources.ASTROM_HAGGLUND,)

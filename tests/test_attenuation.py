@@ -183,3 +183,11 @@ def test_one_of_two_loops_takes_its_neighbours_oscillation_for_a_disturbance():
     )
     assert {x.loops: x.cause for x in alone.episodes} == {("y1",): "disturbance", ("y2",): "tuning"}
     assert [(x.cause, x.outcome) for x in together.episodes] == [("tuning", "kept")]
+
+
+def test_a_saved_run_has_twenty_points_to_a_period(tmp_path):
+    run = mimosuite.simulate("1/(s+1)", scenario=swinging(120, "input", "u", amplitude=1, period=1))
+    mimosuite.save_csv(run, tmp_path / "run.csv")
+    time, y = np.loadtxt(tmp_path / "run.csv", delimiter=",", skiprows=402, usecols=(0, 1)).T
+    assert np.diff(time) == pytest.approx(1 / 20)
+    assert y.std() == pytest.approx(1 / np.sqrt(2 + 8 * np.pi**2), rel=0.02)

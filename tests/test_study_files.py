@@ -129,6 +129,9 @@ def test_a_batch_finishes_the_good_rows_and_skips_them_next_time(folder, mimo):
         again = batch(folder / "study.toml", folder / "cases.csv", folder / "out", executor=pool)
     assert [c.status for c in again.cases[:2]] == ["skipped", "done"]
     assert [c.cost for c in again.cases[:2]] == pytest.approx([2, 5], rel=1e-4)
+    (folder / "mine.toml").unlink()
+    last = batch(folder / "study.toml", folder / "cases.csv", folder / "out")
+    assert ["an earlier report" in c.message for c in last.failed] == [True, False, False]
 
 
 def test_every_name_gets_a_safe_folder_of_its_own():

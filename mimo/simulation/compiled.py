@@ -11,9 +11,10 @@ from mimo.models import ports
 from mimo.models.blocks import reached
 from mimo.models.expressions import held, symbol
 from mimo.models.functions import Absolute
-from mimo.models.programs import CALLS, Program
+from mimo.models.programs import Program
 from mimo.parallel import Reusable
 from mimo.simulation.cache import compiled_module
+from mimo.simulation.kernels import stamped
 from mimo.simulation.kernels.layout import BLOCK, LANES
 from mimo.simulation.loop import CRITERIA, TIME, ClosedLoop
 from mimo.simulation.sparsity import Plan, plan_for
@@ -125,18 +126,21 @@ def _source(
     }
     lines = [
         "from numba import cfunc, types",
-        f"from numpy import {', '.join(CALLS)}",
-        "row = types.CPointer(types.float64)",
+        "from mimo.simulation.kernels.lines import ROW, inlined",
     ]
     for function, (body, used) in bodies.items():
         loads = [f"{name} = {place}" for name, place in places.items() if name in used]
         lines += [
-            '@cfunc(types.void(row, row, row, types.int64), cache=True, error_model="numpy")',
+            f"{function}_lane = inlined('''",
+            *loads,
+            *body,
+            "''')",
+            '@cfunc(types.void(ROW, ROW, ROW, types.int64), cache=True, error_model="numpy")',
             f"def {function}(w, p, y, lanes):",
             "    for j in range(lanes):",
-            *(f"        {line}" for line in loads + body),
+            f"        {function}_lane(w, p, y, j)",
         ]
-    return "\n".join(lines) + "\n", constants
+    return stamped("\n".join(lines) + "\n", "lines"), constants
 
 
 def _with_needs(program: Program, last: list[str]) -> tuple[list[str], dict[str, None]]:

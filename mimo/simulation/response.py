@@ -83,8 +83,13 @@ class Response:
         return self._signals[ports.demand(input)]
 
     def sampled(self, intervals: int = 2000) -> dict[str, Array]:
-        """Return ``time`` and the plant's main signals on an even grid; after a jump, at one."""
-        plant = self.loop.point.plant
+        """Return ``time`` and the plant's main signals on an even grid; after a jump, at one.
+
+        The grid is finer where a sinusoid of the scenario would get under 20 points a period.
+        """
+        plant, events = self.loop.point.plant, self.loop.scenario.events
+        fastest = max((w for event in events for *_, w in event.waves()), default=0.0)
+        intervals = max(intervals, round(20 * fastest * self.time[-1] / (2 * np.pi)))
         columns = {y: self[y] for y in plant.outputs}
         columns |= {f"{y} setpoint": self.setpoint(y) for y in self.loop.controller.outputs}
         columns |= {f"{y} with noise": self.measurement(y) for y in self.loop.scenario.noise}

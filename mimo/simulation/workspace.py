@@ -1,9 +1,7 @@
 """The memory in which the compiled stepper runs one chunk of candidates after another."""
 
-import hashlib
 from dataclasses import dataclass
 from functools import cache
-from importlib import resources
 from typing import Any
 
 import numpy as np
@@ -12,6 +10,7 @@ from mimo.arrays import Array
 from mimo.simulation.cache import compiled_module
 from mimo.simulation.compiled import CompiledLoop
 from mimo.simulation.kernels import layout as at
+from mimo.simulation.kernels import source_of, stamped
 from mimo.simulation.kernels.layout import BLOCK, LANES
 
 
@@ -39,10 +38,7 @@ class Stepping:
 
 @cache
 def _kernel(name: str) -> Any:
-    folder = resources.files("mimo.simulation.kernels")
-    shared = b"".join(folder.joinpath(f"{part}.py").read_bytes() for part in ("layout", "calls"))
-    source = folder.joinpath(f"{name}.py").read_text(encoding="utf-8")
-    return compiled_module(f"{source}# {hashlib.sha256(shared).hexdigest()}\n")
+    return compiled_module(stamped(source_of(name), "layout", "calls"))
 
 
 def _aligned(count: int) -> Array:

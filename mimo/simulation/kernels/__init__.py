@@ -10,3 +10,18 @@ raw pointers, which compile several times faster than arrays; `layout` is the ma
 memory. `driver`, `explicit`, `implicit` and `history` are never imported:
 `mimo.simulation.cache` runs their source.
 """
+
+import hashlib
+from functools import cache
+from importlib import resources
+
+
+@cache
+def source_of(name: str) -> str:
+    """Return the text of one of these modules."""
+    return resources.files(__name__).joinpath(f"{name}.py").read_text(encoding="utf-8")
+
+
+def stamped(source: str, *imported: str) -> str:
+    """Add a checksum of the modules that some source imports, so that no stale code is loaded."""
+    return f"{source}# {hashlib.sha256(''.join(map(source_of, imported)).encode()).hexdigest()}\n"
