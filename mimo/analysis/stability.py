@@ -77,7 +77,8 @@ def growing_modes(loop: LinearModel, rates: Array) -> int | None:
         sign, size = np.linalg.slogdet(np.eye(len(delays)) - around * late)
         value = size + 1j * np.angle(sign) + np.log(s[:, None] - modes).sum(axis=1)
         # Beside a pole the terms above cancel each other; the pencil's own determinant does not.
-        for k in np.flatnonzero(loop_radius(around) > 1e4):
+        large = np.flatnonzero(np.abs(around).sum(axis=2).max(axis=1) > 1e4)  # bounds the radius
+        for k in large[loop_radius(around[large]) > 1e4]:
             pencil = np.block(
                 [
                     [s[k] * np.eye(len(modes)) - inner.a, -inner.b * late[k]],

@@ -77,8 +77,8 @@ class Balance:
 
     def jacobian(self, x: Array) -> Array:
         """Return the residual's derivative by all leaves; an undefined slope counts as 0."""
-        partial = np.nan_to_num(self.slopes.partial_values(self.leaves(x)), posinf=0, neginf=0)
-        return np.nan_to_num(self.slopes.chain(partial)[self._rows], posinf=0, neginf=0)
+        partial = _finite(self.slopes.partial_values(self.leaves(x)))
+        return _finite(self.slopes.chain(partial)[self._rows])
 
     def errors(self, x: Array) -> Array:
         """Return each residual over the size of its terms; infinite outside the domain."""
@@ -112,7 +112,9 @@ class Balance:
         A step is halved until the next Newton step from its end would be shorter. That test
         does not depend on the units of the equations.
         """
-        x = start.copy()
+        return self._cleaned(self._iterated(start.copy(), typical), typical)
+
+    def _iterated(self, x: Array, typical: Array) -> Array:
         with np.errstate(all="ignore"):
             residual = self.residual(x)
             for _ in range(100):
@@ -124,6 +126,8 @@ class Balance:
                 length = np.linalg.norm(step)
                 for damping in 0.5 ** np.arange(24):
                     trial = x - damping * step * scale
+                    if (trial == x).all():  # only rounding is left
+                        return x
                     new = self.residual(trial)
                     if np.linalg.norm(inverse @ new) < (1 - damping / 4) * length:
                         break
@@ -132,7 +136,7 @@ class Balance:
                 x, residual = trial, new
                 if np.all(np.abs(step * scale) <= 1e-15 * np.abs(x)):
                     break
-        return self._cleaned(x, typical)
+        return x
 
     def _cleaned(self, x: Array, typical: Array) -> Array:
         """Set to zero what only rounding, or a multiple root, has kept from it."""
@@ -161,8 +165,11 @@ class Balance:
         return x
 
 
+def _finite(values: Array) -> Array:
+    return np.where(np.isfinite(values), values, 0.0)
+
+
 def _inverse(matrix: Array) -> Any:
     rows = np.abs(matrix).max(axis=1, initial=0)
     rows = np.where(rows > 0, rows, 1.0)
-    scaled = np.nan_to_num(matrix / rows[:, None], posinf=0, neginf=0)
-    return np.linalg.pinv(scaled, rcond=1e-13) / rows
+    return np.linalg.pinv(_finite(matrix / rows[:, None]), rcond=1e-13) / rows

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import lru_cache
 from math import comb, perm
 
 import numpy as np
@@ -197,12 +198,26 @@ def with_pade(
     return connect(*parts)
 
 
+@lru_cache(maxsize=64)  # a search along a step response asks again and again
+def _stepped(model: TransferFunction) -> tuple[Array, Array]:
+    """Return the state matrix and the output's row, with the step as a last state."""
+    a, b, c, d = realise(model)
+    return np.block([[a, b], [np.zeros((1, len(a) + 1))]]), np.append(c, d)
+
+
+def step_value(model: TransferFunction, time: float) -> float:
+    """Return a model's response to a unit step at one time."""
+    matrix, output = _stepped(model)
+    return (
+        float(output @ expm(matrix * (time - model.delay))[:, -1]) if time >= model.delay else 0.0
+    )
+
+
 def step_response(model: TransferFunction, time: Array) -> Array:
     """Return a model's response to a unit step, interpolated from 2,048 exact samples."""
-    a, b, c, d = realise(model)
+    matrix, output = _stepped(model)
     grid = np.linspace(0, time[-1], 2048)
-    advance = expm(np.block([[a, b], [np.zeros((1, len(a) + 1))]]) * grid[1])
-    states = np.append(np.zeros(len(a)), 1.0)[None]
+    advance, states = expm(matrix * grid[1]), np.eye(len(matrix))[-1:]
     while len(states) < len(grid):
         states, advance = np.vstack([states, states @ advance.T]), advance @ advance
-    return np.interp(time - model.delay, grid, states @ np.append(c, d), left=0.0)
+    return np.interp(time - model.delay, grid, states @ output, left=0.0)

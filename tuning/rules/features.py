@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from mimo.arrays import Array
-from mimo.models.realisation import step_response
+from mimo.models.realisation import step_response, step_value
 from mimo.models.transfer import TransferFunction
 from mimo.tables import figure
 from tuning.derivation import Step, formula
@@ -110,14 +110,10 @@ def model_features(model: TransferFunction) -> StepFeatures:
     k, late = int(np.argmax(values >= _SHARE)), 0.0
     if k:
         ends = time[k - 1] * (1 - 1e-9), time[k] * (1 + 1e-9)
-        late = brentq(lambda t: _at(unit, t) - _SHARE, *ends, xtol=1e-13 * time[k])
+        late = brentq(lambda t: step_value(unit, t) - _SHARE, *ends, xtol=1e-13 * time[k])
     return _settled(
         model.gain, slope * model.gain, model.delay + start, model.delay + late, float(values.max())
     )
-
-
-def _at(model: TransferFunction, time: float) -> float:
-    return float(step_response(model, np.array([max(time, 1e-300)]))[0])
 
 
 def _rate(model: TransferFunction) -> TransferFunction:
@@ -141,10 +137,13 @@ def _steepest(unit: TransferFunction, time: Array, slopes: Array) -> tuple[float
         return 1.0, unit.residence_time  # the asymptote
     ends = time[max(k - 1, 0)], time[min(k + 1, len(time) - 1)]
     found = minimize_scalar(
-        lambda t: -_at(rate, t), bounds=ends, method="bounded", options={"xatol": 1e-7 * ends[1]}
+        lambda t: -step_value(rate, t),
+        bounds=ends,
+        method="bounded",
+        options={"xatol": 1e-7 * ends[1]},
     )
     place, slope = (found.x, -found.fun) if -found.fun > slopes[k] else (time[k], slopes[k])
-    return float(slope), float(place - _at(unit, place) / slope)
+    return float(slope), float(place - step_value(unit, place) / slope)
 
 
 def record_features(time: Array, response: Array, *, ramps: bool) -> StepFeatures:
