@@ -31,10 +31,7 @@ TASKS = {
             [str(SCRIPTS / "lint-imports")],
         ],
     ),
-    "examples": (
-        "[test]",
-        [[*PYTEST, "-m", "manual"], [PYTHON, "examples/two_supervised_loops.py"]],
-    ),
+    "examples": ("", [[PYTHON, "examples/two_supervised_loops.py"]]),
     "site": ("[docs]", [[PYTHON, "-m", "mkdocs", "build"]]),
     "installed": ("", [[PYTHON, ".ci/installed.py"]]),
     "benchmark": (

@@ -71,22 +71,8 @@ def lowest(folder):
     install("--only-binary", ":all:", *(each.replace(">=", "==") for each in wanted), ROOT)
     # Old libraries use what their own dependencies have since deprecated.
     quiet = ["-W", "ignore::DeprecationWarning", "-W", "ignore::FutureWarning"]
-    sys.exit(
-        subprocess.call(
-            [
-                scripts / "python",
-                "-m",
-                "pytest",
-                "-n",
-                "2",
-                "--dist",
-                "worksteal",
-                *quiet,
-                *sys.argv[2:],
-            ],
-            cwd=ROOT,
-        )
-    )
+    pytest = [scripts / "python", "-m", "pytest", "-n", "2", "--dist", "worksteal"]
+    sys.exit(subprocess.call([*pytest, "-m", "slow or not slow", *quiet, *sys.argv[2:]], cwd=ROOT))
 
 
 if __name__ == "__main__":

@@ -82,6 +82,7 @@ def test_the_papers_example(type, options, kc, ms, index, printed):
     )
 
 
+@pytest.mark.slow
 def test_the_regressions_on_the_81_points():
     script = runpy.run_path(str(EXAMPLES / "attenuation_experiment.py"))
     proportional, integral = (
@@ -169,6 +170,7 @@ def test_it_tells_a_loops_own_tuning_and_leaves_a_quiet_loop_alone():
     )
 
 
+@pytest.mark.slow
 def test_one_of_two_loops_takes_its_neighbours_oscillation_for_a_disturbance():
     # The second loop's gain is past its ultimate one, 2.26.
     plant = matrix_plant(

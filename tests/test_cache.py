@@ -36,6 +36,7 @@ def test_two_processes_compile_once_and_a_third_not_at_all(tmp_path):
     assert len(list((tmp_path / "compiled").iterdir())) == 1
 
 
+@pytest.mark.slow
 def test_a_damaged_entry_is_compiled_again_and_repaired(tmp_path):
     run(tmp_path)
     for pattern in ("*.nbc", "*.nbi", "checksum"):

@@ -16,6 +16,7 @@ MISLEADING = matrix_plant(
 )
 
 
+@pytest.mark.slow
 def test_hovd_skogestad_is_paired_on_the_fives(mimo_json, tmp_path):
     found = mimo_json("pair", "hovd-skogestad", "--save", "best.toml", "--report", "pair.pdf")
     fives, ones, *others = found["pairings"]
@@ -33,6 +34,7 @@ def test_hovd_skogestad_is_paired_on_the_fives(mimo_json, tmp_path):
     assert "This overrules the RGA" in text
 
 
+@pytest.mark.slow
 def test_a_study_takes_the_pairing_that_wins_in_closed_loop(monkeypatch):
     from tuning.genetic.search import Effort
 

@@ -39,6 +39,7 @@ QUIET = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", QUIET)
 def test_false_alarms_stay_under_five_percent(name):
     signals = (

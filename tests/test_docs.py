@@ -19,7 +19,7 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
 
 
-@pytest.mark.manual
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if blocks(p, "python") or blocks(p, "sh")], ids=lambda p: p.name
 )
@@ -32,7 +32,7 @@ def test_the_snippets_run(page, mimo, tmp_path):
     exec("\n".join(blocks(page, "python")), {})
 
 
-@pytest.mark.manual
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "path", sorted(ROOT.glob("examples/notebooks/*.ipynb")), ids=lambda p: p.name
 )

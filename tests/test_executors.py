@@ -39,6 +39,7 @@ def alone():
     return {name: job(seed=3, threads=1).to_dict() for name, job in JOBS.items()}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", JOBS)
 def test_threads_and_executors_change_nothing(name, alone):
     assert JOBS[name](seed=3, threads=3).to_dict() == alone[name]
@@ -46,6 +47,7 @@ def test_threads_and_executors_change_nothing(name, alone):
         assert JOBS[name](seed=3, executor=pool).to_dict() == alone[name]
 
 
+@pytest.mark.slow
 def test_a_cluster_changes_nothing_even_if_a_worker_stops(alone, mimo_json):
     local = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": "127.0.0.1:0"}
     # Otherwise a call to the stopped worker may be retried for half a minute.

@@ -14,6 +14,7 @@ SCENARIO = CASES / "three_tank_scenario.toml"
 QUICK = {"population": 24, "generations": 10}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(10))
 def test_three_tank_comes_within_two_percent_of_the_best_known_cost(seed):
     design = tune("three-tank", "ga", scenario=SCENARIO, seed=seed)

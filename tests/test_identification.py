@@ -58,6 +58,7 @@ def test_each_form_is_chosen_and_recovered_under_noise(form, above, below, expec
     assert exact.plant.transfer_matrix.element("y", "u")(s) == pytest.approx(true, rel=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pole", [0, 0.9])
 def test_the_intervals_cover_as_often_as_they_claim(pole):
     clean, truth = response([2], [30, 1], 7.3), {"gain": 2, "time_constant": 30, "delay": 7.3}
@@ -173,6 +174,7 @@ def test_inputs_that_move_together_cannot_be_told_apart():
         identify(record, "a", "a")
 
 
+@pytest.mark.slow
 def test_from_a_spreadsheet_export_to_a_controller_for_the_true_column(
     mimo_json, tmp_path, monkeypatch
 ):

@@ -11,6 +11,7 @@ from mimo.simulation.feasibility import unreachable
 from mimosuite import Scenario, analyze, load_plant, simulate, tune
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", plants.NAMES)
 def test_every_plant_passes_the_invariants(name):
     analysis, scenario = analyze(name), plants.built_in_scenario(name)

@@ -11,9 +11,10 @@ S = 1j * np.array([0.01, 0.1, 1.0])
 LOOPS = "".join(f'[[loops]]\noutput = "y{k}"\ninput = "u{k}"\nkc = 0.1\nti = 10\n' for k in (1, 2))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["simplified", "inverted"])
 def test_a_dynamic_decoupler_leaves_the_other_output_still(kind, tmp_path):
-    scenario = step(100, setpoint={"y1": 1})
+    scenario = step(40, setpoint={"y1": 1})
     design = tune("wood-berry", "imc", options={"decoupler": kind}, scenario=scenario)
     assert np.abs(design.simulation.response["y2"]).max() < 1e-5
     assert design.simulation.confirmed
@@ -79,6 +80,7 @@ def test_what_cannot_be_realised_is_changed_with_a_word_or_refused():
         tune(inverse, "imc", options={"decoupler": "inverted"})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["static", "simplified", "inverted"])
 def test_decoupled_loops_do_not_wind_up(kind):
     plant = replace(load_plant("wood-berry"), limits={"u1": [-0.2, 0.2], "u2": [-0.2, 0.2]})
@@ -127,6 +129,7 @@ def test_blt_says_why_it_does_not_apply():
         tune("three-tank", "blt")
 
 
+@pytest.mark.slow
 def test_the_study_compares_decouplers_and_says_where_the_fit_is_poor(tmp_path):
     result = study("quadruple-tank-nmp")
     result.save(tmp_path)

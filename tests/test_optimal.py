@@ -119,6 +119,7 @@ def test_gradients_agree_with_central_differences(name, loops, circles):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "ms", "mt", "best"),
     [

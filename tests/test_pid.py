@@ -204,6 +204,7 @@ LAWS = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sample_time", [None, 0.005])
 @pytest.mark.parametrize("law", LAWS)
 def test_manual_and_back_without_a_bump(law, sample_time):

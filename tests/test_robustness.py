@@ -82,6 +82,7 @@ def test_a_hidden_unstable_mode_is_unstable_but_a_conserved_total_is_not():
     assert checks(conserved, one_loop(kc=1, ti=1)).stable
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(30))
 def test_the_verdict_agrees_with_the_poles_of_a_high_order_pade_model(seed):
     random = np.random.default_rng(seed)

@@ -51,6 +51,7 @@ def pid(**more):
     return {"type": "pid", "name": "u", "measurement": "y", "kc": 1, "ti": 5} | more
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "share"),
     [
@@ -184,6 +185,7 @@ def test_a_structure_is_written_as_it_was_read(path, tmp_path):
     assert load_controller(tmp_path / "c.toml").blocks == first.blocks
 
 
+@pytest.mark.slow
 def test_the_method_cascade():
     design = tuned("cascade", "cascade", pair={"temperature": "valve"})
     assert design.ms <= 1.6
@@ -208,6 +210,7 @@ def test_feedforward_is_exact_where_it_can_be():
     assert design.cost < 0.01
 
 
+@pytest.mark.slow
 def test_a_schedule_beats_the_best_fixed_pi(tmp_path):
     design = tuned("scheduling", "scheduled", options={"points": 4, "generations": 8})
     assert design.cost < 0.9 * tuned("scheduling", "ga").cost

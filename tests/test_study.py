@@ -30,7 +30,7 @@ def pictures(html):
 
 
 def test_the_three_tank_study(tmp_path):
-    result = study("three-tank")
+    result = study("three-tank", threads=2)
     assert result.save(tmp_path / "first") == ()
     assert sorted(path.name for path in (tmp_path / "first").iterdir()) == FILES
 
@@ -109,6 +109,7 @@ def test_a_singular_plant_gets_its_analysis_and_no_stale_controller(tmp_path):
     assert "loops" not in (tmp_path / "controller.toml").read_text()
 
 
+@pytest.mark.slow
 def test_the_command_writes_four_files_and_prints_the_same_results(mimo_json, tmp_path):
     printed = mimo_json("study", "2exp(-s)/(5s+1)", "--out", "my résumé", "--seed", 3)
     assert printed == json.loads((tmp_path / "my résumé" / "results.json").read_text())

@@ -53,6 +53,7 @@ def test_specifications_are_judged_on_each_design_and_scenario(folder):
     assert list(found["left_out"]) == ["zn-frequency"]
 
 
+@pytest.mark.slow
 def test_a_study_gives_the_same_bytes_anywhere(folder, mimo):
     shutil.copytree(folder, folder / "é b", ignore=shutil.ignore_patterns("é b"))
     (folder / "é b" / "plant.toml").write_bytes(PLANT.replace("\n", "\r\n").encode("utf-16"))
