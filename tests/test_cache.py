@@ -2,6 +2,8 @@ import os
 import subprocess
 import sys
 
+import pytest
+
 PROGRAM = """
 from mimo.simulation.cache import compiled_module
 source = '''from numba import cfunc
