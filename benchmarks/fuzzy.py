@@ -18,7 +18,7 @@ from mimo.simulation.loop import ClosedLoop
 
 LABELS, RESULTS = ["N", "Z", "P"], ["NL", "NM", "ZE", "PM", "PL"]
 KP, KI, DURATION, CANDIDATES = 2.0, 0.25, 60.0, 2048
-STEPS = 48  # of the rival: about the fewest that give the IAE within 0.1 %
+STEPS = 100  # of the rival; 80 miss the IAE by over 0.1 %
 
 
 def rival_controller():

@@ -8,7 +8,7 @@ import heapq
 import warnings
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -136,6 +136,8 @@ def _without_tiny_delays(loop: ClosedLoop, sizes: dict[str, float]) -> Block:
 def _function(
     loop: ClosedLoop, block: Block, expressions: list[Any]
 ) -> Callable[[list[float]], Any]:
+    if not expressions:
+        return lambda _: []
     program = Program(
         (*block.states, *loop.scheduled, *block.delays),
         list(block.parameters),
@@ -143,15 +145,15 @@ def _function(
         "clipped",
     )
     results, constants = list(map(program.add, expressions)), list(block.parameters.values())
-    fast, careful = None, program.function(results)(np.array(constants))
+    fast, careful = None, cache(lambda: program.function(results)(np.array(constants)))
     with suppress(ArithmeticError, ValueError):
         fast = program.function(results, floats=True)(constants)
 
     def evaluate(arguments: list[float]) -> Any:
         try:
-            return fast(arguments) if fast else careful(np.array(arguments))
+            return fast(arguments) if fast else careful()(np.array(arguments))
         except (ArithmeticError, ValueError):  # 1/(1 + 1/x) at 0 needs NumPy's infinities
-            return careful(np.array(arguments))
+            return careful()(np.array(arguments))
 
     return evaluate
 

@@ -35,19 +35,27 @@ def fit_response(
     s = 1j * np.geomspace(min(slow, top) / 10, top, 60)
     shape = response(s) * s**integrators / gain
 
+    def parts(times: Array) -> tuple[Array, Array]:
+        """Return the model over the response, and the slopes of its logarithm."""
+        delay, *others = [*times, 0, 0][:4]
+        first, second, lead = (time * s / top + 1 for time in others)
+        slopes = np.array([-s, -s / first, -s / second, s / lead][: len(times)]) / top
+        return np.exp(-delay * s / top) * lead / (first * second * shape), slopes
+
     def misfit(times: Array) -> Array:
-        delay, first, second, lead = np.pad(times, (0, 4 - len(times))) / top
-        error = (
-            np.exp(-delay * s) * (lead * s + 1) / ((first * s + 1) * (second * s + 1)) / shape - 1
-        )
+        error = parts(times)[0] - 1
         return np.append(error.real, error.imag)
+
+    def jacobian(times: Array) -> Array:
+        slopes = np.multiply(*parts(times))
+        return np.hstack([slopes.real, slopes.imag]).T
 
     def best(starts: list[list[float]]) -> tuple[float, Array]:
         low = [0, 0, 0, -np.inf][: len(starts[0])]
         found = min(
             (
                 least_squares(
-                    misfit, x, bounds=(low, np.inf), x_scale=np.abs(x), ftol=1e-4, max_nfev=30
+                    misfit, x, jacobian, (low, np.inf), x_scale=np.abs(x), ftol=1e-4, max_nfev=30
                 )
                 for x in starts
             ),
