@@ -117,3 +117,11 @@ def test_a_file_that_is_no_workbook(tmp_path):
     (tmp_path / "k.xlsx").write_text(BARE)
     with pytest.raises(InputError, match="cannot be read as a workbook"):
         load_plant(tmp_path / "k.xlsx")
+
+
+@pytest.mark.parametrize("title", ["", "Gains of 2024\n"])
+@pytest.mark.parametrize("separator", ["\t", ";", "|", ",", ",\t"])
+def test_numbered_labels_are_not_cut_at_their_spaces(tmp_path, separator, title):
+    text = f"{title},Pump 1,Pump 2\nTank 1,1.5,0.3\nTank 2,0.2,2.5\n"
+    (tmp_path / "gains.csv").write_text(text.replace(",", separator))
+    assert analyze(tmp_path / "gains.csv").gain.tolist() == [[1.5, 0.3], [0.2, 2.5]]

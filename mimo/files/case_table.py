@@ -1,5 +1,6 @@
 """The table of a batch: a row per case, with its name and what it changes."""
 
+import difflib
 import re
 import unicodedata
 from collections.abc import Collection, Iterable
@@ -13,8 +14,10 @@ from mimo.data.columns import split_unit
 from mimo.errors import InputError, located, shorten, suggestion
 from mimo.files.cells import SEPARATORS, Row, open_table
 from mimo.files.numerals import doubtful, proven_mark, to_number
+from mimo.files.workbook import Cell
 
 _RESERVED = re.compile(r"con|prn|aux|nul|(com|lpt)\d", re.IGNORECASE)
+_REMARK = "(remark)"
 
 
 class CaseRow(NamedTuple):
@@ -46,21 +49,46 @@ def _column(label: str, known: Collection[str]) -> str:
     return alike[0] if label else ""
 
 
+def _has_number(cell: Cell) -> bool:
+    return not isinstance(cell, str) or bool(re.match(r"[-+.,]*\d", cell))
+
+
+def _without_units(rows: list[Row]) -> list[Row]:
+    """Drop a row under the header that has no name, no number and no file."""
+    cells = {_text(label).lower(): c for label, c in zip(rows[0][1], rows[1][1], strict=False)}
+    texts = [str(cells.get(key, "")).strip("-–[]()") for key in ("name", "controller")]
+    case = any(texts) or any(map(_has_number, cells.values()))
+    return rows if case or len(rows) == 2 else [rows[0], *rows[2:]]
+
+
+def _is_remark(j: int, label: str, rows: list[Row], known: Collection[str]) -> bool:
+    """Tell a column of remarks from one whose heading is misspelt, which must not be skipped."""
+    cells = [cell for _, row in rows[1:] for cell in row[j : j + 1]]
+    alike = difflib.get_close_matches(split_unit(label)[0].lower(), [n.lower() for n in known])
+    used = (_has_number(cell) or ".toml" in str(cell).lower() for cell in cells)
+    return bool(label) and not alike and not any(used)
+
+
 def read_cases(path: Path, known: Collection[str]) -> tuple[list[CaseRow], tuple[str, ...]]:
     """Read the rows, whose other columns are among some names; and say what was assumed."""
     with located(file=str(path)):
         grid = open_table(path)
-        # A table without numbers does not show its separator, but its header does.
-        grids = [grid, *(replace(grid, separator=each) for each in SEPARATORS if grid.text)]
+        # Names may hold spaces and digits, so only the header shows the separator.
+        grids = (replace(grid, separator=each) for each in SEPARATORS if grid.text)
         grid = next((each for each in grids if _from_header(each.rows(40))), grid)
         if not (rows := _from_header(grid.rows()))[1:]:
             raise InputError("needs a header with the column name, and then a row per case.")
         if len(rows) > limits.CASES + 1:
             raise InputError(f"has {len(rows) - 1:,} rows; the limit is {limits.CASES:,}.")
-        header = [_column(_text(c), {*known, "name", "controller"}) for c in rows[0][1]]
-        if twice := [name for name in header if name and header.count(name) > 1]:
+        rows = _without_units(rows)
+        names, labels = {*known, "name", "controller"}, [_text(c) for c in rows[0][1]]
+        remarks = [label for j, label in enumerate(labels) if _is_remark(j, label, rows, names)]
+        header = [_REMARK if label in remarks else _column(label, names) for label in labels]
+        if twice := [
+            name for name in header if name not in ("", _REMARK) and header.count(name) > 1
+        ]:
             raise InputError(f"the column {twice[0]!r} is there twice. Keep one.")
-        numeric = [j for j, name in enumerate(header) if name not in ("", "name", "controller")]
+        numeric = [j for j, name in enumerate(header) if name in names - {"name", "controller"}]
         texts = [
             c
             for _, row in rows[1:]
@@ -93,7 +121,10 @@ def read_cases(path: Path, known: Collection[str]) -> tuple[list[CaseRow], tuple
                     fault,
                 )
             )
-    return cases, grid.warnings
+    ignored = (
+        f"The column {shorten(label)!r} holds only text, and was ignored." for label in remarks
+    )
+    return cases, (*grid.warnings, *ignored)
 
 
 def folder_names(names: Iterable[str]) -> list[str]:

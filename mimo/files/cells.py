@@ -166,7 +166,7 @@ def _merit(cell: str) -> float:
         return 1.0 if kind == "stamp" else 0.4
     if re.fullmatch(r"[-+]?[\d.,]+ ?[^\d\s;|,]+", cell):  # a number with its unit
         return 0.9
-    return -3.0 if re.search(r"[;|]|\d \d", cell) else -0.3
+    return -3.0 if re.search(r"[;|]|\d \d|,$", cell) else -0.3
 
 
 def _separator(text: str) -> str:
@@ -174,9 +174,10 @@ def _separator(text: str) -> str:
 
     def merit(separator: str) -> tuple[bool, float, bool]:
         rows = [[_merit(tidy(c)) for c in row] for _, row in _each_parsed(lines, separator)]
+        # These three never stand inside a value, so one that cuts out values and labels is the one.
+        cut = [max(row) > 0 for row in rows if len(row) > 1 and min(row) > -1]
+        clean = len(cut) > 0.6 * len(lines) and 2 * sum(cut) >= len(cut)
         rows = [row for row in rows if max(row, default=0) > 0]
-        # These three never stand inside a value, so one that cuts cleanly is the one.
-        clean = sum(len(row) > 1 and min(row) >= 0 for row in rows) > 0.8 * len(lines)
         total = round(sum(max(sum(row), 0.01) for row in rows), 6)
         return clean and separator in "\t;|", total, any(len(row) > 1 for row in rows)
 
