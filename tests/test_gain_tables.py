@@ -120,8 +120,21 @@ def test_a_file_that_is_no_workbook(tmp_path):
 
 
 @pytest.mark.parametrize("title", ["", "Gains of 2024\n"])
-@pytest.mark.parametrize("separator", ["\t", ";", "|", ",", ",\t"])
+@pytest.mark.parametrize("separator", ["\t", ";", "|", ",", ",\t", "   "])
 def test_numbered_labels_are_not_cut_at_their_spaces(tmp_path, separator, title):
     text = f"{title},Pump 1,Pump 2\nTank 1,1.5,0.3\nTank 2,0.2,2.5\n"
     (tmp_path / "gains.csv").write_text(text.replace(",", separator))
+    assert analyze(tmp_path / "gains.csv").gain.tolist() == [[1.5, 0.3], [0.2, 2.5]]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        ",Pump 1 ,Pump 2 \nTank 1,1.5,0.3\nTank 2,0.2,2.5\n",
+        "Pump 1,Pump 2,\n1.5,0.3,Tank 1\n0.2,2.5,Tank 2\n",
+        ",Pump 1,Pump 2,Remarks\nTank 1,1.5,0.3,checked\nTank 2,0.2,2.5,checked\n",
+    ],
+)
+def test_a_comma_beside_a_label_is_no_decimal_mark(tmp_path, text):
+    (tmp_path / "gains.csv").write_text(text)
     assert analyze(tmp_path / "gains.csv").gain.tolist() == [[1.5, 0.3], [0.2, 2.5]]

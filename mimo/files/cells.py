@@ -4,7 +4,7 @@ import csv
 import itertools
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -160,13 +160,15 @@ def _spread(text: str, count: int) -> list[str]:
 
 def _merit(cell: str) -> float:
     """Say how far a cell speaks for the separator that cut it out."""
+    if cell.startswith(",") or cell.endswith(","):
+        return -3.0
     if not cell or reads(cell):
         return float(bool(cell))
     if kind := stamp_kind(cell):
         return 1.0 if kind == "stamp" else 0.4
-    if re.fullmatch(r"[-+]?[\d.,]+ ?[^\d\s;|,]+", cell):  # a number with its unit
+    if (unit := re.fullmatch(r"([-+]?[\d.,]*\d) ?[^\d\s;|,]+", cell)) and reads(unit[1]):
         return 0.9
-    return -3.0 if re.search(r"[;|]|\d \d|,$", cell) else -0.3
+    return -3.0 if re.search(r"[;|]|\d \d|\d,\S|,\d", cell) else -0.3
 
 
 def _separator(text: str) -> str:
@@ -233,9 +235,18 @@ class Sheet(NamedTuple):
     warnings: tuple[str, ...]
 
 
+def _has_spaced_labels(grid: Grid) -> bool:
+    """Tell whether only runs of spaces part the columns, so that "Tank 1" is one cell."""
+    merits = ([_merit(str(cell)) for cell in row] for _, row in grid.rows())
+    body = [row for row in merits if max(row) == 1]
+    return len(body) > 1 and all(len(row) == len(body[0]) > 1 and min(row) > -1 for row in body)
+
+
 def read_cells(path: Path) -> Sheet:
     """Read a small table whole, with its numbers converted."""
     grid = open_table(path)
+    if grid.separator == " " and _has_spaced_labels(aligned := replace(grid, separator="  ")):
+        grid = aligned
     rows = [(k, row) for k, row in grid.rows() if not str(row[0]).startswith("#")]
     texts = [cell for _, row in rows for cell in row if isinstance(cell, str)]
     if not (mark := proven_mark(texts)) and "," in (
