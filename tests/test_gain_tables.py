@@ -138,3 +138,10 @@ def test_numbered_labels_are_not_cut_at_their_spaces(tmp_path, separator, title)
 def test_a_comma_beside_a_label_is_no_decimal_mark(tmp_path, text):
     (tmp_path / "gains.csv").write_text(text)
     assert analyze(tmp_path / "gains.csv").gain.tolist() == [[1.5, 0.3], [0.2, 2.5]]
+
+
+@pytest.mark.parametrize("fault", ["n/a", "about 1.5", "#DIV/0!"])
+def test_a_faulty_first_row_is_not_dropped_as_a_title(tmp_path, fault):
+    (tmp_path / "gains.csv").write_text(f",a,b\nfirst,{fault},0.3\nsecond,0.2,2.5\n")
+    with pytest.raises(InputError, match="from a to first is"):
+        analyze(tmp_path / "gains.csv")

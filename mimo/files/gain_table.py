@@ -77,6 +77,13 @@ def _parts(rows: list[Row]) -> tuple[list[list[Cell]], list[Row]]:
         raise InputError("holds no numbers. Give one row of gains per output.")
     # A title such as "Run 2" may hold a number, but then it has more words than a row has names.
     first = next((k for k, n in enumerate(numbers) if n and (texts[k] < 2 or n >= texts[k])), 0)
+    # Between the header and the gains, a full row with a number has a faulty gain.
+    filled = [n + t for n, t in zip(numbers, texts, strict=True)]
+    header = next(
+        (k for k in range(first) if not numbers[k] and texts[k] >= numbers[first] > 1), first
+    )
+    faulty = (k for k in range(header + 1, first) if numbers[k] and filled[k] == filled[first])
+    first = next(faulty, first)
     last = max(
         k
         for k, n in enumerate(numbers)
