@@ -310,3 +310,23 @@ def test_a_column_shares_its_unstable_pole_across_different_dead_times():
     )
     assert (run.final["y1"], run.final["y2"]) == pytest.approx((1, 1), abs=1e-6)
     assert run.confirmed
+
+
+def test_every_function_compiles_to_its_value():
+    terms = {
+        **{name: getattr(np, name) for name in ("sqrt", "exp", "log", "sin", "cos", "tan")},
+        **{name: getattr(np, name) for name in ("sinh", "cosh", "tanh", "abs", "sign")},
+        "asin": np.arcsin,
+        "acos": np.arccos,
+        "atan": np.arctan,
+    }
+    expected = {f"{name}(u)": function(0.6) for name, function in terms.items()}
+    expected |= {"min(u, 0.55)": 0.55, "max(u, 0.7)": 0.7, "u^u": 0.6**0.6, "-2/u": -2 / 0.6}
+    plant = Plant(
+        inputs=["u"],
+        outputs=[f"x{k}" for k in range(len(expected))],
+        derivatives={f"x{k}": f"{term} - x{k}" for k, term in enumerate(expected)},
+        operating_point={"u": 0.5},
+    )
+    run = simulate(plant, scenario=step(30, input={"u": 0.6}))
+    assert [run.final[y] for y in plant.outputs] == pytest.approx(list(expected.values()), rel=1e-5)
