@@ -93,6 +93,8 @@ def exported(document: Document, formats: Collection[str]) -> dict[str, str | by
     for k, table in enumerate(
         (b.without_empty_columns() for b in document.blocks if isinstance(b, Table)), 1
     ):
-        texts = {"csv": rows_text([table.header, *table.rows]), "tex": latex_table(table)}
-        files |= {f"tables/table-{k:02}.{f}": text for f, text in texts.items() if f in formats}
+        if "csv" in formats:
+            files[f"tables/table-{k:02}.csv"] = rows_text([table.header, *table.rows])
+        if "tex" in formats:
+            files[f"tables/table-{k:02}.tex"] = latex_table(table)
     return files

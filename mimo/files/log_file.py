@@ -57,13 +57,13 @@ def read_log(path: Path, hints: Hints) -> Log:
         marks, warnings = _marks(grid, layout, hints.decimal)
         chosen = None if hints.time is None else find_column(layout.headings, hints.time, "time")
         stamped = () if hints.interval else _stamp_columns(layout, chosen)
-        lines, columns, fields, more = _body(grid, layout, marks, stamped)
+        others = companions.own_clocks(layout, stamped[0]) if len(stamped) == 1 else []
+        clocks = [stamped, *([j] for j in others)] if stamped else []
+        lines, columns, fields, more = _body(grid, layout, marks, clocks)
         how = f"It is {grid.description}" + ", with decimal commas" * ("," in marks.values())
         reading = [f"{how}: {layout.description}, data from line {layout.first}."]
         warnings = [*grid.warnings, *warnings, *more]
         tags = _tag_column(grid, layout)
-        others = companions.own_clocks(layout, stamped[0]) if len(stamped) == 1 else []
-        fields = np.hstack([fields, *(_body(grid, layout, marks, [j])[2] for j in others)])
         del grid
         if hints.interval:
             clock = counted_clock(len(lines), hints.interval)
@@ -178,10 +178,14 @@ def _numbers(cells: Sequence[Any], mark: str, suffix: str, *, typed: bool) -> Ar
 
 
 def _body(
-    grid: Grid, layout: Layout, marks: dict[int, str], stamped: Sequence[int]
+    grid: Grid, layout: Layout, marks: dict[int, str], clocks: Sequence[Sequence[int]]
 ) -> tuple[Array, dict[int, Array], Array, list[str]]:
-    """Return the line numbers, the columns of numbers, the fields of the stamps, and warnings."""
-    width, lines, fields, odd, count, marked = len(layout.kinds), [], [], list[Row](), 0, 0
+    """Return the line numbers, the columns of numbers, the fields of the stamps, and warnings.
+
+    Each of the `clocks` is some columns that make one stamp. Their fields come clock after clock.
+    """
+    width, lines, odd, count, marked = len(layout.kinds), [], list[Row](), 0, 0
+    stamped, fields = [j for clock in clocks for j in clock], [list[Array]() for _ in clocks]
     parts: dict[int, list[Array]] = {j: [] for j in marks}
     qualities, switches = companions.quality_columns(layout), companions.switch_columns(layout)
     parts |= {j: [] for j in switches}
@@ -216,16 +220,16 @@ def _body(
         for j in qualities:
             bad = companions.unusable(block.columns[j])
             parts[j - 1][-1][bad], marked = np.nan, marked + int(bad.sum())
-        if stamped:
+        for clock, own in zip(clocks, fields, strict=True):
             cells = [
                 (
                     block.columns[j]
                     if grid.text
                     else [" ".join(str(c).split()) for c in block.columns[j]]
                 )
-                for j in stamped
+                for j in clock
             ]
-            fields.append(
+            own.append(
                 stamp_fields(
                     cells[0] if len(cells) == 1 else list(map(" ".join, zip(*cells, strict=True)))
                 )
@@ -248,4 +252,5 @@ def _body(
     columns = {j: np.concatenate(parts.pop(j)) for j in sorted(parts)}
     if marked := marked + companions.apply_codes(layout, columns):
         notes.insert(0, f"{counted(marked, 'value')} with the quality Bad left out.")
-    return np.concatenate(lines), columns, np.hstack(fields) if fields else np.zeros(0), notes
+    stamps = np.hstack([part for own in fields for part in own]) if clocks else np.zeros(0)
+    return np.concatenate(lines), columns, stamps, notes

@@ -55,9 +55,9 @@ def design(
     )
     (fast,), w = first.controller.pid_loops, first.checks.frequencies
     outer, own = problem.linear.response(1j * w, [y, middle], [u])[:, :, 0].T
-    faced = outer * fast.response(1j * w) / (1 + own * fast.response(1j * w))
-    between = problem.linear.response(1j * w[:1], [y, middle], [u])[0, :, 0]
-    sign = np.sign((between[0] / between[1] * np.exp(0.25j * np.pi)).real)
+    law = fast.response(1j * w)
+    faced = outer * law / (1 + own * law)
+    sign = np.sign((outer[0] / own[0] * np.exp(0.25j * np.pi)).real)
     late, ahead = np.unwrap(np.angle(sign * faced)) < -2.1, np.unwrap(np.angle(outer / own * sign))
     if not ahead.min() < -0.1:
         raise NoAnswerError(

@@ -70,12 +70,12 @@ def design(problem: Problem, *, disturbance: Sequence[str] | None = None, **opti
             problem.response(s)[0], linear.response(s, list(problem.loops), names)[0]
         ).real
 
-    gains, blocks, steps = steady(1e-9), [], []
-    if np.any(np.abs(gains) > 10 * np.abs(steady(1e-7)) + 1e-6 * np.abs(gains).max()):
+    gains, nearby, blocks, steps = steady(1e-9), np.abs(steady(1e-7)), [], []
+    if np.any(np.abs(gains) > 10 * nearby + 1e-6 * np.abs(gains).max()):
         raise NoAnswerError(
             "a disturbance integrates where the input does not, so no steady gain cancels it."
         )
-    gains[np.abs(gains) <= 0.1 * np.abs(steady(1e-7))] = 0
+    gains[np.abs(gains) <= 0.1 * nearby] = 0
     if not gains.any():
         raise NoAnswerError("the disturbances have no lasting effect on the controlled outputs.")
     for loop, row in zip(feedback.controller.pid_loops, gains, strict=True):

@@ -53,8 +53,9 @@ class Linearised:
             jacobian = slopes.chain(
                 np.nan_to_num(slopes.partial_values(leaves), posinf=0, neginf=0)
             )
+        rest = slopes.values(leaves)[self._rows]
         for column, step in self._steps.items():
-            smooth, sides = jacobian[self._rows, column], self._sides(leaves, column, step)
+            smooth, sides = jacobian[self._rows, column], self._sides(leaves, rest, column, step)
             steepest = np.where(np.abs(sides[0]) > np.abs(sides[1]), *sides)
             corner = (~np.isclose(sides, smooth, rtol=0.01, atol=0) & (sides != 0)).any(axis=0)
             jacobian[self._rows, column] = np.where(corner, steepest, smooth)
@@ -65,9 +66,9 @@ class Linearised:
             self._demands, self._sensed
         ), cornered
 
-    def _sides(self, leaves: Array, column: int, step: float) -> Array:
+    def _sides(self, leaves: Array, rest: Array, column: int, step: float) -> Array:
         """Return the slopes to either side; 0 where a longer step shows them to be curvature."""
-        unit, rest = np.eye(len(leaves))[column], self._slopes.values(leaves)[self._rows]
+        unit = np.eye(len(leaves))[column]
         moves = step * np.array([[1, -1], [4, -4]])
         changes = np.array(
             [
