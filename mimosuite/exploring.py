@@ -10,7 +10,7 @@ from mimo.analysis.attenuation import Sinusoid
 from mimo.analysis.robustness import robustness
 from mimo.controllers.controller import Controller
 from mimo.errors import InputError
-from mimo.files.controller_file import load_controller
+from mimo.files.controller_file import as_controller
 from mimo.files.scenario_file import load_scenario
 from mimo.models.families.quantities import quantities
 from mimo.models.linearization import linearize
@@ -76,8 +76,7 @@ def tradeoff(
 
 def _closed(plant: Plant, controller: Controller | Place) -> Controller:
     """Load a controller that must have loops."""
-    if not isinstance(controller, Controller):
-        controller = load_controller(controller, plant=plant)
+    controller = as_controller(controller, plant)
     if not controller.closed:
         raise InputError("it has no loops, so there is nothing to try.", key="controller")
     controller.check_against(plant)
@@ -168,6 +167,6 @@ def supervise(
     )
     loops.check_against(known.plant)
     run = scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
-    return supervisor.supervise(
-        ClosedLoop(point=steady_state(real), controller=loops, scenario=run), known, values
-    )
+    point = known.operating_point if model is None else steady_state(real)
+    loop = ClosedLoop(point=point, controller=loops, scenario=run)
+    return supervisor.supervise(loop, known, values)

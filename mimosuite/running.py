@@ -11,7 +11,7 @@ from mimo import validation as check
 from mimo.controllers.controller import Controller
 from mimo.controllers.structures.structure import Structure
 from mimo.errors import InputError, NoAnswerError, listing
-from mimo.files.controller_file import load_controller
+from mimo.files.controller_file import as_controller
 from mimo.files.scenario_file import load_scenario
 from mimo.models.families.quantities import quantities
 from mimo.models.families.variants import Variants
@@ -160,11 +160,7 @@ def designed(
 ) -> Design:
     """Apply a method. The design is verified if it was searched, or if a `run` is wanted."""
     if (source := arguments.pop("controller", None)) is not None:
-        own = (
-            source
-            if isinstance(source, Controller)
-            else load_controller(source, plant=problem.plant)
-        )
+        own = as_controller(source, problem.plant)
         if not isinstance(own, Structure):
             raise InputError(
                 "it has no [[blocks]]. For plain loops, leave it out.", key="option controller"
@@ -236,10 +232,7 @@ def simulate(
     2.0
     """
     model = dynamic_plant(plant)
-    if not isinstance(controller, Controller):
-        controller = (
-            Controller() if controller is None else load_controller(controller, plant=model)
-        )
+    controller = Controller() if controller is None else as_controller(controller, model)
     given = scenario_for(plant, scenario) if controller.closed or scenario is not None else None
     point = steady_state(model)
     controller = controller.on(point)

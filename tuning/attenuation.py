@@ -12,7 +12,7 @@ from mimo.analysis.robustness import Robustness, robustness
 from mimo.arrays import Array
 from mimo.controllers.controller import Controller
 from mimo.errors import InputError, MimoError
-from mimo.files.controller_file import load_controller
+from mimo.files.controller_file import as_controller
 from mimo.tables import figure
 from tuning import sources
 from tuning.design import Design, Optimum
@@ -108,8 +108,7 @@ def baseline_checks(
     """Check the controller that a design is compared with."""
     if baseline is None:
         return None
-    if not isinstance(baseline, Controller):
-        baseline = load_controller(baseline, plant=problem.plant)
+    baseline = as_controller(baseline, problem.plant)
     if set(baseline.outputs) != set(problem.loops) or baseline.switches:
         raise InputError("it must have linear loops on the same outputs.", key="option baseline")
     return robustness(problem.linear, baseline)

@@ -21,6 +21,7 @@ from tuning.registry import METHODS
 from tuning.specifications import Specifications, Verdict, verdict_table
 
 _SHORTLIST = 4
+STOPPED = "the run was interrupted."  # why a method is left out
 _NO_RUN = {"iae": None, "cost": None}
 
 
@@ -250,7 +251,7 @@ def compare_rules(
     values = read_options("any rule", list(known.values()), options)
     _ = problem.scenario_warnings  # refuses an unreachable set point before any work
     designs, malformed = list[Design](), list[MimoError]()
-    left_out = dict.fromkeys((method.name for method in rules), "the run was interrupted.")
+    left_out = dict.fromkeys((method.name for method in rules), STOPPED)
     with problem.workers.interruptible(lambda: run and bool(designs)):
         for k, method in enumerate(() if problem.workers.interrupted.is_set() else rules):
             problem.report(method.title, k, len(rules))

@@ -7,7 +7,7 @@ from dataclasses import replace
 from mimo.controllers.decoupler import KINDS
 from mimo.errors import MimoError, NoAnswerError
 from tuning.bounds import for_derivative
-from tuning.comparison import Comparison, compare_rules
+from tuning.comparison import STOPPED, Comparison, compare_rules
 from tuning.design import Design
 from tuning.genetic.search import Effort, check_objective, search_pi, search_pid
 from tuning.optimal.forms import Form, settings_of
@@ -18,7 +18,6 @@ from tuning.problem import Problem
 from tuning.registry import METHODS
 
 WORTHWHILE = 0.02  # a derivative must lower the cost by this share to be kept
-_STOPPED = "the run was interrupted."
 
 
 def _worthwhile(pid: float | None, pi: float | None, which: str) -> None:
@@ -58,11 +57,11 @@ def compare(problem: Problem, optimum: Design | None = None) -> Comparison:
             left_out[name] = error.cause
         except KeyboardInterrupt:
             problem.workers.interrupt()
-            left_out[name] = _STOPPED
+            left_out[name] = STOPPED
 
     def go_on() -> None:
         if problem.workers.interrupted.is_set():
-            raise NoAnswerError(_STOPPED)
+            raise NoAnswerError(STOPPED)
 
     seeds, pi = [], None
     with attempt("optimal (PI)"):

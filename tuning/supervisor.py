@@ -147,7 +147,23 @@ class Supervisor:
         scenario = self.loop.scenario
         self.step = scenario.noise_step if scenario.noise else scenario.duration / _SAMPLES
         self.loops = {loop.output: loop for loop in self.loop.controller.pid_loops}
-        self.run = BatchSimulator(self.loop).response()
+        self.run = self._untouched = BatchSimulator(self.loop).response()
+
+    @property
+    def controller(self) -> Controller:
+        """The loops with the settings that have been kept."""
+        return Controller(list(self.loops.values()))
+
+    def result(self, episodes: Sequence[Episode], method: str = "attenuate") -> Supervision:
+        """Verify the run with all its moves."""
+        return Supervision(
+            episodes=tuple(episodes),
+            journal=tuple(self.journal),
+            simulation=verify(self.loop),
+            unsupervised=self._untouched,
+            controller=self.controller,
+            method=method,
+        )
 
     def note(self, outputs: Sequence[str], step: str, text: str) -> None:
         self.journal.append(Entry(self.now, tuple(outputs), step, text))
@@ -338,7 +354,7 @@ def supervise(loop: ClosedLoop, model: Analysis, options: Mapping[str, Any]) -> 
         from tuning.transients import follow_transients  # which builds on this module
 
         return follow_transients(supervisor)
-    untouched, waiting = supervisor.run, list(controller.outputs)
+    waiting = list(controller.outputs)
     while waiting and supervisor.now < duration * (1 - 1 / _LOOKS):
         supervisor.wait(max(duration / _LOOKS, supervisor.step))
         if periods := supervisor.periods(waiting, since):
@@ -351,10 +367,4 @@ def supervise(loop: ClosedLoop, model: Analysis, options: Mapping[str, Any]) -> 
             since = since if episodes[-1].outcome == "unfinished" else supervisor.now
     if not episodes:
         supervisor.note(controller.outputs, "watch", "No sustained oscillation was seen.")
-    return Supervision(
-        episodes=tuple(episodes),
-        journal=tuple(supervisor.journal),
-        simulation=verify(supervisor.loop),
-        unsupervised=untouched,
-        controller=Controller(list(supervisor.loops.values())),
-    )
+    return supervisor.result(episodes)

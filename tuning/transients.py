@@ -6,10 +6,8 @@ import numpy as np
 
 from mimo.analysis.robustness import robustness
 from mimo.arrays import Array
-from mimo.controllers.controller import Controller
 from mimo.controllers.pid import PID
 from mimo.errors import InputError
-from mimo.simulation.verification import verify
 from mimo.tables import figure
 from tuning.supervisor import Episode, Supervision, Supervisor, described, gains_of
 
@@ -59,7 +57,7 @@ def _ruled(loop: PID, seen: Transient) -> tuple[PID, str]:
 
 def follow_transients(supervisor: Supervisor) -> Supervision:
     """Judge each loop on the transient after every event, just before the next one."""
-    scenario, untouched, episodes = supervisor.loop.scenario, supervisor.run, []
+    scenario, episodes = supervisor.loop.scenario, []
     events = [event for event in scenario.in_time_order() if event.changes()]
     times = sorted({event.time for event in events})
     if not 0 < len(times) <= 100:
@@ -97,17 +95,8 @@ def follow_transients(supervisor: Supervisor) -> Supervision:
                         outcome="kept",
                     )
                 )
-    controller = Controller(list(supervisor.loops.values()))
-    checks = robustness(supervisor.model.linear, controller)
-    run = verify(supervisor.loop)
-    notes = (f"At the operating point, with the last settings: {note}" for note in checks.warnings)
-    for note in notes:
-        supervisor.note(controller.outputs, "notify", note)
-    return Supervision(
-        episodes=tuple(episodes),
-        journal=tuple(supervisor.journal),
-        simulation=run,
-        unsupervised=untouched,
-        controller=controller,
-        method="transients",
-    )
+    controller = supervisor.controller
+    for note in robustness(supervisor.model.linear, controller).warnings:
+        text = f"At the operating point, with the last settings: {note}"
+        supervisor.note(controller.outputs, "notify", text)
+    return supervisor.result(episodes, "transients")

@@ -35,6 +35,11 @@ def load_controller(path: str | PathLike[str], *, plant: Plant | None = None) ->
     return read_controller(path, Scales.of(plant))
 
 
+def as_controller(source: Controller | str | PathLike[str], plant: Plant) -> Controller:
+    """Take a controller, or read its file for a plant."""
+    return source if isinstance(source, Controller) else load_controller(source, plant=plant)
+
+
 def read_controller(path: str | PathLike[str], scales: Scales) -> Controller:
     """Read a controller file, whose industrial units refer to some scales."""
     text = read_text(Path(path))

@@ -34,6 +34,10 @@ class Effort:
     stall: int = 15
     criterion: str = "iae"
 
+    def spent(self, generation: int, work: float) -> bool:
+        """Tell whether a search whose length was not given has done enough work."""
+        return self.generations is None and generation >= 5 and work > WORK
+
     @property
     def most_generations(self) -> int:
         """The generations that were asked for, or the default."""
@@ -203,7 +207,7 @@ def _search(problem: Problem, start: Start, effort: Effort) -> Stage:
 
     def go_on(generation: int) -> bool:
         problem.report(task, generation, most)
-        spent = effort.generations is None and generation >= 5 and judge.work > WORK
+        spent = effort.spent(generation, judge.work)
         if spent:
             notes.append(
                 f"This plant is slow to simulate, so the search stopped after {generation} "

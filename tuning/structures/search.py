@@ -21,7 +21,7 @@ from tuning import sources
 from tuning.bounds import Bounds, bounds_for
 from tuning.design import Design, Search
 from tuning.genetic.evolution import Scores, evolve
-from tuning.genetic.search import WORK, Effort, Given, check_objective
+from tuning.genetic.search import Effort, Given, check_objective
 from tuning.problem import Problem
 
 Values = Mapping[str, Array]  # for some parameters, one value per candidate
@@ -122,7 +122,7 @@ class StructureSearch:
 
         def go_on(generation: int) -> bool:
             problem.report("Genetic search", generation, most)
-            spent = effort.generations is None and generation >= 5 and simulator.work > WORK
+            spent = effort.spent(generation, simulator.work)
             return not (spent or problem.workers.interrupted.is_set())
 
         size = effort.population or min(max(24, 4 * len(self.names)), 96)

@@ -47,6 +47,12 @@ def shortfall(name: str) -> Expr:
     return symbol(f"{own_name(name)}.#shortfall")
 
 
+def scaled_like(term: Expr, *names: str) -> dict[str, str]:
+    """Return the `scales` of some signals that have the units of a term."""
+    signals = [each.name for each in term.free_symbols if not each.name.endswith(".bias")]
+    return dict.fromkeys(names, min(signals)) if signals else {}
+
+
 @dataclass(kw_only=True, eq=False)
 class Part:
     """One block's equations, and what the structure must know to start and to linearise them.
@@ -188,14 +194,8 @@ class Wires:
 
     def state(self, state: Expr, rate: Expr, like: Expr) -> None:
         """Add a state that starts at 0, and has the units of some term."""
-        sizes = sorted(
-            each.name for each in like.free_symbols if not each.name.endswith((".bias", ".rest"))
-        )
-        self.part.blocks.append(
-            Block(
-                derivatives={state.name: rate}, scales=dict(zip([state.name], sizes, strict=False))
-            )
-        )
+        scales = scaled_like(like, state.name)
+        self.part.blocks.append(Block(derivatives={state.name: rate}, scales=scales))
 
     def lagged(self, key: str, term: Expr, lag: Expr) -> tuple[Expr, Expr]:
         """Return a term's change since the start behind a lag, and the rate of that."""

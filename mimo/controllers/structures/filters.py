@@ -13,6 +13,7 @@ from mimo.controllers.structures.element import (
     Wires,
     at_least_zero,
     flag,
+    scaled_like,
     shortfall,
     signal,
 )
@@ -31,8 +32,7 @@ def _through(wires: Wires, key: str, function: TransferFunction, term: Expr) -> 
     """Return a term's value at the start, and the response to its change since then."""
     into, out, rest = wires.inner(f"{key}.in"), wires.inner(f"{key}.out"), wires.at_rest(key, term)
     block = transfer_block(function, wires.inner(key).name, into.name, out.name)
-    sizes = sorted(each.name for each in term.free_symbols if not each.name.endswith(".bias"))
-    scales = dict.fromkeys((*block.states, into.name), sizes[0]) if sizes else {}
+    scales = scaled_like(term, *block.states, into.name)
     wires.part.blocks += [replace(block, scales=scales), Block(equations={into.name: term - rest})]
     return rest, out
 
@@ -100,10 +100,8 @@ class Feedforward(Element):
         else:
             change = input - wires.at_rest("lag", input)
         early, late = wires.inner("early"), wires.inner("late")
-        sizes = sorted(each.name for each in input.free_symbols if not each.name.endswith(".bias"))
-        scales = dict(zip([early.name], sizes, strict=False))
         wires.part.blocks += [
-            Block(equations={early.name: change}, scales=scales),
+            Block(equations={early.name: change}, scales=scaled_like(input, early.name)),
             delayed(late.name, early.name, self["delay"]),
         ]
         return late

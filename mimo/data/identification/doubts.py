@@ -8,7 +8,7 @@ from mimo.arrays import Array
 from mimo.data.autoregression import innovations
 from mimo.data.identification.fitting import Fit
 from mimo.data.identification.forms import Coefficients, Shape, Steps
-from mimo.data.identification.noise import uncertainty
+from mimo.data.identification.noise import uncertainty, white_noise
 from mimo.tables import figure
 
 Intervals = Mapping[str, tuple[float, float]]
@@ -78,11 +78,6 @@ def gain_change(fit: Fit, k: int) -> float:
     gain = fit.gain(k)
     certain = abs(change[-1]) > 1.5 * np.quantile(np.abs(error), 0.95)
     return float(abs(2 * change[-1] / gain)) if certain and gain else 0.0
-
-
-def white_noise(residuals: Array) -> float:
-    """Return the size of what changes from one sample to the next."""
-    return float(np.diff(residuals).std() / 2**0.5)
 
 
 def one_frequency(values: Array) -> bool:

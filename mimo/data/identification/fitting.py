@@ -13,7 +13,7 @@ from scipy.optimize import least_squares
 
 from mimo.arrays import Array
 from mimo.data.identification.forms import FORMS, Shape, Steps
-from mimo.data.identification.noise import Uncertainty, uncertainty
+from mimo.data.identification.noise import Uncertainty, uncertainty, white_noise
 
 _PRICE = 10.0  # of one more parameter, in the squares that noise alone would let it save
 _SEARCH_POINTS, _LEAST_RATIO, _MOST_RATIO = 1500, 1e-4, 400.0
@@ -260,7 +260,7 @@ def _start_price(fit: Fit) -> float:
     quiet = fit.record.time <= min(steps.first + shape.delay / 2 for steps, shape in pairs)
     if not fit.free or quiet.sum() < 5:
         return 0.0
-    time, noise = fit.record.time[quiet], np.diff(fit.residuals).std() / 2**0.5
+    time, noise = fit.record.time[quiet], white_noise(fit.residuals)
     along = (time - time.mean()) / np.linalg.norm(time - time.mean())
     seen, missed = (abs(along @ values[quiet]) for values in (fit.record.values, fit.residuals))
     if missed > max(4 * noise, 2 * seen):

@@ -12,6 +12,7 @@ from mimo.data.identification import doubts
 from mimo.data.identification.constructions import Construction, construct
 from mimo.data.identification.fitting import Fit, Record, best_fit
 from mimo.data.identification.forms import Coefficients, Shape, Steps, in_user_terms
+from mimo.data.identification.noise import white_noise
 from mimo.data.log import Signal
 from mimo.data.moments import moments
 from mimo.errors import MimoError, NoAnswerError
@@ -103,7 +104,7 @@ class FittedOutput:
     @property
     def noise(self) -> float:
         """The part of that which is new in each sample."""
-        return doubts.white_noise(self.values - self.fitted)
+        return white_noise(self.values - self.fitted)
 
     @property
     def explained(self) -> float:
@@ -150,7 +151,7 @@ def fit_output(
         if every.step == 1 or all(x.integrates or x.lag > 100 * record.tick for x in fit.shapes):
             break
     residuals, draws = size * fit.residuals, fit.uncertainty.draws()
-    rmse, noise = float(np.sqrt(np.mean(residuals**2))), doubts.white_noise(residuals)
+    rmse, noise = float(np.sqrt(np.mean(residuals**2))), white_noise(residuals)
     elements, notes = [], []
     for k, signal in enumerate(inputs):
         terms, intervals = _coefficients(fit, k, draws, duration, size)
